@@ -5,6 +5,7 @@ import { compareText } from '../runtime/collections.js';
 import type { ObjectInfo, ObjectStore } from '../storage/object-store.js';
 import { nameOf } from '../storage/paths.js';
 import { type Action, type Instant, STATES, type State } from './instant.js';
+import { readHead } from './sequence.js';
 
 export interface ArchiveFile extends ObjectInfo {
   readonly version: number;
@@ -25,7 +26,10 @@ export async function listArchiveFiles(store: ObjectStore): Promise<ArchiveFile[
     .sort((left, right) => left.version - right.version);
 }
 
-/** Every archived state once, oldest first. An archival that was cut short may have written some twice. */
+/**
+ * Every archived state once, oldest first. An archival that died after writing its file left its commits active, so
+ * they may have been written again since, or undone.
+ */
 export async function readArchivedStates(store: ObjectStore): Promise<ArchivedState[]> {
   const states = new Map<string, ArchivedState>();
   for (const { path } of await listArchiveFiles(store)) {
@@ -35,9 +39,12 @@ export async function readArchivedStates(store: ObjectStore): Promise<ArchivedSt
       states.set(`${time}.${action}.${state}`, { time, action: action as Action, state, entry });
     }
   }
-  return [...states.values()].sort(
-    (left, right) => compareText(left.time, right.time) || STATES.indexOf(left.state) - STATES.indexOf(right.state),
-  );
+  const undone = new Set(states.size > 0 ? (await readHead(store))?.undone : []);
+  return [...states.values()]
+    .filter(({ time }) => !undone.has(time))
+    .sort(
+      (left, right) => compareText(left.time, right.time) || STATES.indexOf(left.state) - STATES.indexOf(right.state),
+    );
 }
 
 export function archivedCommitMetadata({ entry }: ArchivedState): CommitMetadata | undefined {

@@ -34,6 +34,8 @@ export interface SequenceRecord {
   readonly blindFrom?: Readonly<Record<string, string>>;
   /** The instants since `archivedBefore` that were aborted or undone. */
   readonly aborted?: readonly string[];
+  /** The latest commits that were undone after they had completed. An archival that died may have listed them. */
+  readonly undone?: readonly string[];
   /** Every instant before this time has left the active timeline for good. */
   readonly archivedBefore?: string;
   /** How far each feed of input has been consumed, in its own terms. Every record carries it forward. */

@@ -41,6 +41,8 @@ export interface Removal {
 }
 
 const NO_CONTENT = Buffer.alloc(0);
+/** Every record carries them, so they must not grow with the table's history. */
+const UNDONE_COMMITS_KEPT = 1000;
 
 /**
  * Makes one change to the timeline, in order with all others. `choose` runs under the lock, perhaps more than
@@ -78,6 +80,7 @@ function recordOf(state: TableState, decision: Partial<Decision & Removal>): Omi
   const blindFrom = Object.entries(head?.blindFrom ?? {}).filter(([time]) => open.includes(time));
   if (instant?.state === 'requested' && oldestPending) blindFrom.push([instant.time, oldestPending]);
   const archivedBefore = greatest(head?.archivedBefore, archivesBefore);
+  const undone = [...(head?.undone ?? []), ...aborts.filter((time) => timeline.at(time)?.state === 'completed')];
   return {
     instant,
     content: content.toString('base64'),
@@ -85,6 +88,7 @@ function recordOf(state: TableState, decision: Partial<Decision & Removal>): Omi
     open,
     blindFrom: Object.fromEntries(blindFrom),
     aborted: [...new Set([...(head?.aborted ?? []), ...aborts])].filter((time) => time > (archivedBefore ?? '')),
+    undone: undone.length > 0 ? undone.slice(-UNDONE_COMMITS_KEPT) : undefined,
     archivedBefore,
     consumed: consumed ? { ...head?.consumed, ...consumed } : head?.consumed,
   };

@@ -159,6 +159,32 @@ it('does not list as archived a commit that was undone after an archival of it g
   expect(await table.archivedTimeline()).toEqual([]);
 });
 
+it.each(['rollback', 'restore'])('forgets a commit that a dead archival listed and a %s then undid', async (how) => {
+  const table = await newTable({ key: 'id', autoArchive: false, autoClean: false, smallFileBytes: 0 });
+  const times = [];
+  for (const id of [1, 2, 3]) times.push((await table.upsert([{ id }])).instant);
+  const few = { minActiveCommits: 1, maxActiveCommits: 2 };
+  let isDead = false;
+  const archiver = await interceptedTable(table.location, async ({ method, path }, proceed) => {
+    if (isDead) throw new Error('dead');
+    isDead = method === 'putIfAbsent' && path.includes('/archived/');
+    return proceed();
+  });
+  await expect(archiver.archive(few)).rejects.toThrow('dead');
+
+  if (how === 'rollback') for (const time of [times[2], times[1]]) await table.rollback(time);
+  else {
+    await table.savepoint(times[0]);
+    await table.restore(times[0]);
+    await table.deleteSavepoint(times[0]);
+  }
+  for (const id of [4, 5]) await table.upsert([{ id }]);
+  await table.archive(few);
+  const archived = (await table.archivedTimeline()).map(({ instant }) => instant);
+  expect(times.filter((time) => archived.includes(time))).toEqual([times[0]]);
+  expect(await table.verify()).toEqual([]);
+});
+
 /** `give` lets those who wait for it go on, and then waits for `next`. */
 function signal() {
   let resolve: () => void;

@@ -54,7 +54,7 @@ export const archive: Service = {
       const retire = async (state: TableState): Promise<Removal | undefined> =>
         isAllowed(state.timeline) ? { archivesBefore: boundary } : undefined;
       if (!(await decide(table, retire, timeline)).decision) {
-        // Its commits stay active, so they may yet be undone, and must not then seem archived.
+        // Its commits stay active, so no engine should list them as archived.
         await store.delete([archiveFile]);
         return serviceResult(run, 'abandoned');
       }
