@@ -14,6 +14,10 @@ export const SOURCE_OPTIONS = {
     default: 'plain',
     meaning: 'What wrote the input: plain rows, or a stream of changes whose deletes are applied.',
   }),
+  dmsOpColumn: option(text, {
+    meaning:
+      "The exact name of the column that holds DMS's I, U or D. By default `Op`, or another case of it if it cannot be a column of yours.",
+  }),
   transform: option(text, {
     aliases: ['hoodie.streamer.transformer.sql', 'hoodie.deltastreamer.transformer.sql'],
     meaning: "A SELECT over `incoming` (or `<SRC>`), in DuckDB's SQL, whose result is written in place of the input.",

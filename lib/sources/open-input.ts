@@ -59,7 +59,7 @@ async function openFormat(session: Session, given: SourceFile, request: SourceRe
 async function plainRows(input: Input, request: SourceRequest): Promise<Input> {
   switch (request.settings.source) {
     case 'dms':
-      return dmsRows(input);
+      return dmsRows(input, request);
     case 'debezium':
       return debeziumRows(input, request);
     case 'dynamodb-export':

@@ -24,6 +24,7 @@ import {
   type WritePlan,
 } from './documents.js';
 import { actionOf, type Operation } from './operation.js';
+import { checkPartitionCount } from './row-survey.js';
 import { planSearch } from './search.js';
 import { plannedFields } from './staged-rows.js';
 import { shortlist } from './tag.js';
@@ -121,13 +122,15 @@ function schemaAfter(
 }
 
 async function planPartitions(
-  { store, reporter }: StepContext,
+  context: StepContext,
   snapshot: Snapshot,
   operation: Operation,
   parts: readonly StagedPart[],
   search: Search,
 ): Promise<PlannedPartition[]> {
+  const { store, reporter } = context;
   const touched = [...new Set(parts.flatMap(({ partitionPaths }) => partitionPaths))].sort();
+  if (operation !== 'delete_partition') checkPartitionCount(context, touched.length);
   const all = operation === 'insert_overwrite_table' || search.tableWide ? await listAllPartitions(store) : [];
   const listed = new Set(all.map(({ partitionPath }) => partitionPath));
   const listings = [

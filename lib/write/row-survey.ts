@@ -42,20 +42,14 @@ export async function surveyRows(
   file: string,
 ): Promise<Survey> {
   const checks = rowChecks(table, part);
-  const most = table.settings.maxPartitionsPerWrite;
   const partitions = await session.all<PartitionSummary>(`
     SELECT partitionPath, count(*)::DOUBLE AS "rows", count_if(deleted)::DOUBLE AS deletes, min(place)::DOUBLE AS firstRow,
       (min(place) FILTER (failed IS NOT NULL))::DOUBLE AS firstFailure, arg_min(failed, place) AS failedCheck
     FROM (
       SELECT ${PARTITION_PATH} AS partitionPath, ${DELETED} AS deleted, ${indexIn(part)} AS place, ${failedOf(checks)} AS failed
       FROM (${keyedRows(table, part, file)})
-    ) GROUP BY 1 ORDER BY 1 LIMIT ${most + 1}`);
-  if (partitions.length > most) {
-    throw new InputError(
-      `The rows fall in more than ${most} partitions of ${table.config.partitionBy.join(', ')}. ` +
-        'Partition by a coarser column, write them in several commits, or raise the option maxPartitionsPerWrite.',
-    );
-  }
+    ) GROUP BY 1 ORDER BY 1 LIMIT ${table.settings.maxPartitionsPerWrite + 1}`);
+  checkPartitionCount(table, partitions.length);
 
   const problems = partitions.flatMap(({ firstFailure, failedCheck }) =>
     firstFailure === null ? [] : [{ row: firstFailure, problem: checks[failedCheck]?.problem ?? '' }],
@@ -77,6 +71,14 @@ export async function surveyRows(
     firstProblem: problems.sort((left, right) => left.row - right.row)[0],
     checks,
   };
+}
+
+export function checkPartitionCount({ config, settings }: TableContext, count: number): void {
+  if (count <= settings.maxPartitionsPerWrite) return;
+  throw new InputError(
+    `The rows fall in more than ${settings.maxPartitionsPerWrite} partitions of ${config.partitionBy.join(', ')}. ` +
+      'Partition by a coarser column, write them in several commits, or raise the option maxPartitionsPerWrite.',
+  );
 }
 
 /** Checks an input's rows. One that is unfit refuses its file or, by the option badRows, is set aside. */

@@ -114,6 +114,9 @@ function warnOfIdleOptions({ config, settings, reporter }: StepContext): void {
   if (!bucketing && (settings.buckets || settings.bucketColumns)) {
     reporter.warn(`buckets and bucketColumns need a bucket index, and change nothing under ${kind}.`);
   }
+  if (settings.dmsOpColumn !== undefined && settings.source !== 'dms') {
+    reporter.warn(`dmsOpColumn needs the source dms, and changes nothing under ${settings.source}.`);
+  }
   if (settings.timestampOutputFormat && timeBasedPartitions(config, settings)?.includes(true) === false) {
     reporter.warn(`Table ${config.name} has no time-based partition column, so the timestamp options change nothing.`);
   }

@@ -54,6 +54,20 @@ describe('landed objects', () => {
     expect(await ids()).toEqual([0, 1, 2, 3]);
   });
 
+  it('are committed apart, or refused, if their staging tasks together reach too many partitions', async () => {
+    const { land, run, ids, quarantined } = await newFeed({
+      partitionBy: 'p',
+      maxPartitionsPerWrite: 2,
+      stageBytes: 20,
+    });
+    const spread = (...numbers: number[]) => jsonLines(...numbers.map((id) => ({ id, p: id })));
+    for (const id of [1, 2, 3, 4]) await land(`${id}.json`, spread(id));
+    expect(await run()).toMatchObject([{ objects: 2 }, { objects: 2 }]);
+    await land('split.json', spread(5, 6, 7, 8, 9));
+    await run();
+    expect([await ids(), await quarantined()]).toEqual([[1, 2, 3, 4], ['split.json']]);
+  });
+
   it('stay waiting when the table cannot be written', async () => {
     const { context, land, run, ids } = await newFeed();
     await land('a.json', jsonLines({ id: 1 }));

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { columns, file, jsonLines, parquet, read } from './reading.js';
+import { columns, file, jsonLines, parquet, parquetWithNames, read } from './reading.js';
 
 describe('DMS', () => {
   const options = { source: 'dms', key: 'id' } as const;
@@ -33,6 +33,31 @@ describe('DMS', () => {
     const reading = { options: { source: 'dms', key: 'grade', csvColumns: 'grade,n' } } as const;
     const { rows } = await read(file('t/LOAD0000000A.csv', 'D,1\n'), reading);
     expect(rows).toEqual([{ grade: 'D', n: 1n, _hoodie_is_deleted: false }]);
+  });
+
+  test("a column op that could be the source table's own is refused until an option says whose it is", async () => {
+    const load = file('LOAD00000001.csv', 'id,op\n1,D\n');
+    await expect(read(load, { options })).rejects.toThrow('dmsOpColumn');
+    await expect(read(load, { options, fields })).rejects.toThrow('dmsOpColumn');
+    const theirs = await read(load, { options: { ...options, dmsOpColumn: 'op' } });
+    expect(theirs.rows).toEqual([{ id: 1n, _hoodie_is_deleted: true }]);
+    const misnamed = read(file('a.csv', 'Op,id\nD,1\n'), { options: { ...options, dmsOpColumn: 'op' } });
+    await expect(misnamed).rejects.toThrow('Correct the option dmsOpColumn');
+    const lowered = await read(file('20240102-1.csv', 'op,id,name,ts\nD,4,,\n'), { options, fields });
+    expect(lowered.rows.map(Object.values)).toEqual(expected.slice(2));
+  });
+
+  test("a column op of the source table's own is kept beside Op", async () => {
+    const files = [
+      file('LOAD00000001.csv', 'id,op\n1,D\n'),
+      file('LOAD00000002.csv', '2,D\n'),
+      file('a.csv', 'Op,id,op\nU,3,D\n'),
+      file('b.csv', 'U,4,D\n'),
+      parquetWithNames('c.parquet', { Op: ['U'], id: [5], op: ['D'] }),
+    ];
+    const own = columns({ id: 'int', op: 'string' });
+    const { rows } = await read(files, { options: { ...options, dmsOpColumn: 'Op' }, fields: own });
+    expect(rows).toEqual([1, 2, 3, 4, 5].map((id) => ({ id, op: 'D', _hoodie_is_deleted: false })));
   });
 
   test('unknown operations and unnamed columns are refused', async () => {

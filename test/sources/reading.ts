@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { parquetWriteBuffer } from 'hyparquet-writer';
 import { onTestFinished } from 'vitest';
 import { type Options, resolveSettings } from '../../lib/config/settings.js';
 import { Engine } from '../../lib/engine/engine.js';
@@ -83,4 +84,10 @@ function plain(value: unknown): unknown {
   if (!(value instanceof Map)) return value;
   const entries = [...value].map(([key, inner]) => [key, plain(inner)] as const);
   return value instanceof Members ? Object.fromEntries(entries) : new Map(entries);
+}
+
+/** For names that the engine would not write side by side. */
+export function parquetWithNames(name: string, data: Record<string, unknown[]>) {
+  const columnData = Object.entries(data).map(([column, values]) => ({ name: column, data: values }));
+  return file(name, Buffer.from(parquetWriteBuffer({ columnData })));
 }

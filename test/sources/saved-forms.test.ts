@@ -1,10 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
 import type { Options } from '../../lib/config/settings.js';
 import { TIMESTAMP } from '../../lib/format/schema.js';
 import { isPassedOver, legalName } from '../../lib/sources/names.js';
-import { columns, file, jsonLines, parquet, read, zstd } from './reading.js';
+import { columns, file, jsonLines, parquet, parquetWithNames, read, zstd } from './reading.js';
 
 const HEADER = 'order_id,name,price,day,paid';
 const ROWS = ['1,Zoë,1234.5,2024-01-02,true', '2,"two\nlines",0.25,2024-03-25,false', '3,,,,'];
@@ -188,6 +189,13 @@ describe('names', () => {
     await expect(read(file('t', 'a b,A_B\n1,2\n'))).rejects.toThrow('"a b" and "A_B" name the same column');
     await expect(read(file('t', '{"a b":1}\n{"a$b":2}'))).rejects.toThrow('"a$b" and "a b" both name a_b');
     await expect(read(await parquet('t', 'SELECT 1 AS "a b", 2 AS a_b'))).rejects.toThrow('both name a_b');
+  });
+
+  test('that differ only in case are refused in Parquet too, not renamed', async () => {
+    await expect(read(parquetWithNames('t', { a: [1], A: [2] }))).rejects.toThrow(/"A" and "a" both name/);
+    const { path } = await parquet('t', "SELECT {'left': 1, 'LEFX': 2} AS pair");
+    const nested = Buffer.from(readFileSync(path, 'latin1').replaceAll('LEFX', 'LEFT'), 'latin1');
+    await expect(read(file('t', nested))).rejects.toThrow('column pair: "left" and "LEFT" name the same member');
   });
 
   test('of markers and unfinished files are passed over', () => {

@@ -1,40 +1,59 @@
 import { IS_DELETED } from '../../format/schema.js';
-import type { Input, TableScan } from '../input.js';
+import { firstRow, type Input, type TableScan } from '../input.js';
+import type { SourceRequest } from '../source.js';
+import { fileError } from '../source-file-error.js';
 import { toJson } from '../values/raw.js';
 import { BadChange, changeRecords } from './change.js';
+import { isFullLoad, opColumn } from './dms-names.js';
 
 const BOOLEAN = { kind: 'boolean' } as const;
 
 /** The rows of an AWS DMS file. `Op`, which a full load may lack, becomes `_hoodie_is_deleted`. */
-export function dmsRows(input: Input): Input {
+export async function dmsRows(input: Input, request: SourceRequest): Promise<Input> {
+  const scan = input.scan?.kind === 'table' ? input.scan : undefined;
+  const names = scan?.columns.map(({ spelling }) => spelling) ?? [...((await firstRow(input))?.keys() ?? [])];
+  const name = opAmong(names, input, request);
   return {
     ...input,
     declared: input.declared && [
-      ...input.declared.filter(({ name }) => name !== opAmong(input.declared?.map((field) => field.name) ?? [])),
+      ...input.declared.filter((field) => field.name !== name),
       { name: IS_DELETED, type: BOOLEAN, nullable: true },
     ],
-    scan: input.scan?.kind === 'table' ? withoutOp(input.scan) : undefined,
+    scan: scan && withoutOp(scan, name),
     records: changeRecords(input, (row) => {
-      const name = row.has('Op') ? 'Op' : opAmong([...row.keys()]);
-      const op = name === undefined ? 'I' : (row.get(name) ?? 'I');
+      // Rows of JSON need not all have the same names.
+      const own = row.has(name) ? name : opAmong([...row.keys()], input, request);
+      const op = row.get(own) ?? 'I';
       if (op !== 'I' && op !== 'U' && op !== 'D') {
         throw new BadChange(
-          `column ${name}: ${toJson(op)} is not I, U or D. Check that the columns are in DMS's order.`,
+          `column ${own}: ${toJson(op)} is not I, U or D. Check that the columns are in DMS's order.`,
         );
       }
-      if (name !== undefined) row.delete(name);
+      row.delete(own);
       return { row, isDelete: op === 'D' };
     }),
   };
 }
 
-/** Tools between DMS and here may have changed the name's case. */
-function opAmong(names: readonly string[]): string | undefined {
-  return names.includes('Op') ? 'Op' : names.find((name) => name.toLowerCase() === 'op');
+/** Tools between DMS and here may have changed the name's case, but the source table may also have a column `op`. */
+function opAmong(names: readonly string[], input: Input, { settings, fields }: SourceRequest): string {
+  const expected = opColumn(settings);
+  if (names.includes(expected)) return expected;
+  if (settings.dmsOpColumn !== undefined) {
+    if (!names.includes('Op') || isFullLoad(input)) return expected;
+    throw fileError(input, `it has a column Op, but none named ${expected}. Correct the option dmsOpColumn.`);
+  }
+  const isAlike = (name: string): boolean => name !== expected && name.toLowerCase() === expected.toLowerCase();
+  const alike = names.find(isAlike);
+  if (alike === undefined) return expected;
+  if (fields.length > 0 && !fields.some(({ name }) => isAlike(name)) && !isFullLoad(input)) return alike;
+  throw fileError(
+    input,
+    `its column ${alike} may be your own, or DMS's ${expected}. Set the option dmsOpColumn to ${expected} if it is yours, or to ${alike} if not.`,
+  );
 }
 
-function withoutOp(scan: TableScan): TableScan {
-  const name = opAmong(scan.columns.map(({ spelling }) => spelling));
+function withoutOp(scan: TableScan, name: string): TableScan {
   const op = `coalesce((${scan.columns.find(({ spelling }) => spelling === name)?.sql ?? 'NULL'})::VARCHAR, 'I')`;
   return {
     ...scan,

@@ -1,4 +1,5 @@
 import { IS_DELETED } from '../../format/schema.js';
+import { isFullLoad, opColumn } from '../changes/dms-names.js';
 import { MAX_COLUMNS, TOO_MANY_COLUMNS } from '../limits.js';
 import { fieldFinder, nameKey } from '../names.js';
 import type { CsvLayout, SourceFile, SourceRequest } from '../source.js';
@@ -56,7 +57,8 @@ export function csvLayout(file: Pick<SourceFile, 'name'>, head: Head, request: L
 
   const findInHeader = fieldFinder(header.fields.map((name) => ({ name: name ?? '' })));
   const namesKey = key.length > 0 && key.every(findInHeader);
-  const namesColumns = namesKey || header.fields[0] === 'Op' || namesKnown(header) * 2 > header.fields.length;
+  const namesColumns =
+    namesKey || header.fields[0] === opColumn(settings) || namesKnown(header) * 2 > header.fields.length;
   const hasHeader =
     settings.csvHeader ??
     (isDms ? namesColumns : settings.csvColumns === undefined || namesKnown(header) === filledWidth(header.fields));
@@ -84,7 +86,7 @@ export function csvLayout(file: Pick<SourceFile, 'name'>, head: Head, request: L
   }
   const names = header.fields.slice(0, filledWidth(header.fields));
   const columns = names.map((name, index) => name?.trim() || `_c${index}`);
-  checkColumns(file, header.line, columns);
+  checkColumns(file, header.line, isDms && columns[0] === opColumn(settings) ? columns.slice(1) : columns);
   const padded =
     names.length > 1 && !names[0]?.startsWith(' ') && names.slice(1).every((name) => name?.startsWith(' '));
   return { delimiter, columns, skipLines: header.nextLine - 1, padded };
@@ -131,13 +133,12 @@ function headerless(file: Pick<SourceFile, 'name'>, first: HeadRow, { fields, se
       'it has no header that names the key. Name its columns in the option csvColumns or a schema.',
     );
   }
-  checkColumns(file, first.line, given);
-  if (!isDms) return given;
+  const op = opColumn(settings);
+  const columns = given.filter((name) => !isDms || name !== op);
+  checkColumns(file, first.line, columns);
   // DMS puts Op first in change files, and in full-load files only when asked to.
-  const columns = given.filter((name) => name !== 'Op');
-  const isOp = /^[IUD]$/.test(first.fields[0] ?? '');
-  const isFullLoad = /(?:^|\/)LOAD[\dA-F]{8}\./.test(file.name);
-  return isOp && (first.fields.length > columns.length || !isFullLoad) ? ['Op', ...columns] : columns;
+  const isOp = isDms && /^[IUD]$/.test(first.fields[0] ?? '');
+  return isOp && (first.fields.length > columns.length || !isFullLoad(file)) ? [op, ...columns] : columns;
 }
 
 function checkColumns(file: Pick<SourceFile, 'name'>, line: number, columns: readonly string[]): void {

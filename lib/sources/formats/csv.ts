@@ -1,6 +1,7 @@
 import type { Settings } from '../../config/settings.js';
 import { quoteFiles, quoteText, quoteTexts } from '../../engine/sql.js';
 import { STRING } from '../../format/schema.js';
+import { opColumn } from '../changes/dms-names.js';
 import type { Input, InputRecord, TableScan } from '../input.js';
 import type { CsvLayout, SourceFile } from '../source.js';
 import { Members } from '../values/raw.js';
@@ -90,7 +91,7 @@ class CsvCutter implements RecordCutter {
     if (width === 0 && (fields.length < columns.length || skipsEmptyRows(this.settings))) return undefined;
     // Files joined end to end repeat their header.
     if (width > 1 && columns.every((name, index) => fields[index]?.trim() === name)) return undefined;
-    const isDmsDelete = this.settings.source === 'dms' && columns[0] === 'Op' && fields[0] === 'D';
+    const isDmsDelete = this.settings.source === 'dms' && columns[0] === opColumn(this.settings) && fields[0] === 'D';
     if (width > columns.length || (fields.length < columns.length && !isDmsDelete)) {
       const remedy = width > columns.length ? 'Quote fields that hold the delimiter' : 'Add the missing ones';
       const counts = `the row has ${fields.length} field${fields.length > 1 ? 's' : ''}, not ${columns.length}`;

@@ -1,8 +1,9 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
-import type { SchemaElement } from 'hyparquet';
+import type { FileMetaData, SchemaElement, SchemaTree } from 'hyparquet';
 import type { EngineColumn, Session } from '../../engine/session.js';
 import { quoteName, readParquet } from '../../engine/sql.js';
 import { HoodlessError, messageOf } from '../../errors.js';
+import { groupBy } from '../../runtime/collections.js';
 import { type Input, type InputRecord, rowError } from '../input.js';
 import type { SourceFile } from '../source.js';
 import { fileError } from '../source-file-error.js';
@@ -55,7 +56,12 @@ async function openParquet(session: Session, given: SourceFile): Promise<Input> 
     }
   }
 
-  const declared = columns.map(({ name, type }) => ({ name, type: dataTypeOfEngine(type), nullable: true }));
+  const spellings = await columnSpellings(file, metadata);
+  const declared = columns.map(({ name, type }, index) => ({
+    name: spellings[index] ?? name,
+    type: dataTypeOfEngine(type),
+    nullable: true,
+  }));
   return {
     name: file.name,
     unit: 'row',
@@ -65,7 +71,11 @@ async function openParquet(session: Session, given: SourceFile): Promise<Input> 
       kind: 'table',
       path: file.path,
       relation: (paths) => readParquet(paths),
-      columns: declared.map(({ name, type }) => ({ spelling: name, sql: quoteName(name), type })),
+      columns: declared.map(({ name, type }, index) => ({
+        spelling: name,
+        sql: quoteName(columns[index]?.name ?? name),
+        type,
+      })),
       doubts: columns.flatMap(({ name, type }) => anywhere(quoteName(name), type, type, hasNanos) ?? []),
       engineTypes: columns.map(({ type }) => String(type)),
     },
@@ -75,7 +85,7 @@ async function openParquet(session: Session, given: SourceFile): Promise<Input> 
         for await (const chunk of session.chunks(query)) {
           yield chunk.getRows().map((row) => ({
             at: ++at,
-            members: new Members(columns.map(({ name }, index) => [name, rawValue(row[index] ?? null)])),
+            members: new Members(declared.map(({ name }, index) => [name, rawValue(row[index] ?? null)])),
           }));
         }
         if (BigInt(at) !== metadata.num_rows) throw new Error(`${at} of its ${metadata.num_rows} rows could be read`);
@@ -84,6 +94,24 @@ async function openParquet(session: Session, given: SourceFile): Promise<Input> 
       }
     },
   };
+}
+
+/** The engine renames a column or member whose name differs from its neighbour's only in case. */
+async function columnSpellings(file: SourceFile, metadata: FileMetaData): Promise<string[]> {
+  const { parquetSchema } = await import('hyparquet');
+  const checkMembers = ({ children, path }: SchemaTree): void => {
+    const groups = groupBy(children, ({ element }) => element.name.toLowerCase());
+    const alike = [...groups.values()].find(({ length }) => length > 1);
+    const names = alike?.map(({ element }) => JSON.stringify(element.name)).join(' and ');
+    if (names) throw fileError(file, `column ${path.join('.')}: ${names} name the same member. Rename one.`);
+    children.forEach(checkMembers);
+  };
+  const { children } = parquetSchema(metadata);
+  children.forEach(checkMembers);
+  const spellings = children.map(({ element }) => element.name);
+  const repeated = spellings.find((name, index) => spellings.indexOf(name) < index);
+  if (repeated !== undefined) throw fileError(file, `it has two columns ${JSON.stringify(repeated)}. Rename one.`);
+  return spellings;
 }
 
 function damaged(file: SourceFile, error: unknown): HoodlessError {
