@@ -124,7 +124,8 @@ const CLUSTERING_OPTIONS = {
   sortBy: option(names, {
     default: [],
     aliases: ['hoodie.clustering.plan.strategy.sort.columns'],
-    meaning: 'The columns that clustering sorts by. Without any, it sorts by record key.',
+    meaning:
+      'The columns that clustering sorts by. Without any, it copies the row groups of large files and sorts other rows by record key.',
   }),
   layout: option(choice(['linear', 'z-order', 'hilbert'], { zorder: 'z-order' }), {
     default: 'linear',

@@ -1,5 +1,5 @@
 import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import {
   type DuckDBConnection,
   DuckDBDataChunk,
@@ -15,6 +15,9 @@ export interface EngineColumn {
   readonly name: string;
   readonly type: DuckDBType;
 }
+
+/** From 100 open files on, the engine closes one and may later start a second for the same value. */
+export const FILES_AT_ONCE = 64;
 
 /** One connection to the engine, with temporary tables and scratch files that go when it closes. One query at a time. */
 export class Session {
@@ -91,6 +94,20 @@ export class Session {
     const settings = ['FORMAT parquet', ...options].join(', ');
     const result = await this.connection.run(`COPY (${query}) TO ${quoteText(file)} (${settings})`);
     return { file, rows: result.rowsChanged };
+  }
+
+  /**
+   * Writes one scratch file for each value of `column`, a whole number from 0 that the files leave out. There may be
+   * `FILES_AT_ONCE` values. The query's order is not kept.
+   */
+  async writeParquetBy(column: string, query: string, ...options: string[]): Promise<Map<number, string>> {
+    const settings = ['FORMAT parquet', `PARTITION_BY (${column})`, 'RETURN_FILES', ...options].join(', ');
+    const { Files: files } = await this.one<{ Files: string[] }>(
+      `COPY (${query}) TO ${quoteText(this.scratchFile())} (${settings})`,
+    );
+    const byValue = new Map(files.map((file) => [Number(dirname(file).split('=').at(-1)), file]));
+    if (byValue.size < files.length) throw new RangeError(`${column} has more than ${FILES_AT_ONCE} values.`);
+    return byValue;
   }
 
   /** Runs `work`, then drops the tables and files that it made, so that a long loop does not pile them up. */

@@ -1,12 +1,12 @@
 import type { Settings } from '../config/settings.js';
 import type { Session } from '../engine/session.js';
-import { quoteName, readParquet } from '../engine/sql.js';
+import { quoteName, quoteText, readParquet, unionAll } from '../engine/sql.js';
 import { BloomFilter } from './bloom-filter.js';
 import { engineType } from './engine-types.js';
 import { KeyList, type KeyRange } from './key-list.js';
 import { ParquetFooter } from './parquet-footer.js';
-import { type CarriedRowGroups, spliceRowGroups } from './row-group-splice.js';
-import { type DataType, type Field, leavesOf, META_FIELDS, mapLeaves, RECORD_KEY } from './schema.js';
+import { type CarriedRowGroup, rowsOfGroups, spliceRowGroups } from './row-group-splice.js';
+import { type DataType, FILE_NAME, type Field, leavesOf, META_FIELDS, mapLeaves, RECORD_KEY } from './schema.js';
 
 const BLOOM_FILTER = 'org.apache.hudi.bloomfilter';
 const BLOOM_FILTER_TYPE = 'hoodie_bloom_filter_type_code';
@@ -18,6 +18,8 @@ const FEWEST_ROWS_PER_GROUP = 2048;
 const ROW_GROUP_BYTES = 16 * 1024 * 1024;
 
 export interface BaseFileContent {
+  /** The file's, which replaces the one in each row. */
+  readonly name: string;
   /** A query with the meta columns and `fields`. Its order is kept. */
   readonly rows: string;
   readonly fields: readonly Field[];
@@ -25,8 +27,8 @@ export interface BaseFileContent {
   readonly bytesPerRow: number;
   /** The footer of a file that has every key of this one, whose bloom filter and key range then serve again. */
   readonly keysWithin?: ParquetFooter;
-  /** Row groups of an older file that go before `rows`, byte for byte but for the file name in each row. */
-  readonly carried?: CarriedRowGroups & { readonly fileName: string };
+  /** These go before `rows`. */
+  readonly carried?: readonly CarriedRowGroup[];
 }
 
 export interface EncodedBaseFile {
@@ -44,29 +46,35 @@ export async function encodeBaseFile(
   content: BaseFileContent,
   settings: EncodingSettings,
 ): Promise<EncodedBaseFile> {
+  const { name: fileName, carried = [], keysWithin } = content;
+  const { compression } = settings;
   const fields = [...META_FIELDS, ...content.fields];
-  const columns = fields.map(({ name, type }) => `${quoteName(name)}::${storedType(type)} AS ${quoteName(name)}`);
-  const fresh = await session.writeParquet(
-    `SELECT ${columns.join(', ')} FROM (${content.rows})`,
-    `COMPRESSION ${settings.compression}`,
-    `ROW_GROUP_SIZE ${rowsPerGroup(content.bytesPerRow)}`,
-    // Giving up early on the dictionary of a column of mostly distinct values saves a quarter of the time.
-    'DICTIONARY_SIZE_LIMIT 8192',
-    'WRITE_BLOOM_FILTER false',
-  );
+  const columns = fields.map(({ name, type }) => {
+    const value = name === FILE_NAME ? quoteText(fileName) : quoteName(name);
+    return `${value}::${storedType(type)} AS ${quoteName(name)}`;
+  });
+  let fresh = '';
+  const encodeRest = async (): Promise<string> => {
+    ({ file: fresh } = await session.writeParquet(
+      `SELECT ${columns.join(', ')} FROM (${content.rows})`,
+      `COMPRESSION ${compression}`,
+      `ROW_GROUP_SIZE ${rowsPerGroup(content.bytesPerRow)}`,
+      // Giving up early on the dictionary of a column of mostly distinct values saves a quarter of the time.
+      'DICTIONARY_SIZE_LIMIT 8192',
+      'WRITE_BLOOM_FILTER false',
+    ));
+    return fresh;
+  };
+  const { file, footer } =
+    carried.length > 0
+      ? await spliceRowGroups(session, { carried, fileName, compression, encodeRest })
+      : { file: await encodeRest(), footer: await ParquetFooter.readLocal(fresh) };
+
+  const rows = [`FROM ${readParquet([fresh])}`, ...(carried.length > 0 ? [rowsOfGroups(carried)] : [])];
+  const keyIndex = keysWithin?.value(BLOOM_FILTER)
+    ? copyKeyIndex(keysWithin)
+    : buildKeyIndex(await KeyList.of(session, `SELECT ${RECORD_KEY} FROM (${unionAll(rows)})`), settings);
   const leaves = fields.flatMap(({ type }) => leavesOf(type));
-  const { file, footer } = content.carried
-    ? await spliceRowGroups(session, content.carried, fresh.file, settings.compression)
-    : { file: fresh.file, footer: await ParquetFooter.readLocal(fresh.file) };
-  const keyIndex = content.keysWithin?.value(BLOOM_FILTER)
-    ? copyKeyIndex(content.keysWithin)
-    : buildKeyIndex(
-        await KeyList.of(
-          session,
-          `SELECT ${RECORD_KEY} FROM ${readParquet([fresh.file])}${content.carried ? ` UNION ALL SELECT ${RECORD_KEY} FROM (${content.carried.rows})` : ''}`,
-        ),
-        settings,
-      );
   return { file, rows: footer.rows, bytes: await footer.rewrite(file, leaves, keyIndex) };
 }
 

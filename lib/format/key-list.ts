@@ -1,7 +1,7 @@
 import type { Session } from '../engine/session.js';
 import { sum } from '../runtime/collections.js';
 
-const KEYS_PER_PACK = 16_384;
+const PACKS = 64;
 const COLON = 0x3a;
 const DIGIT_ZERO = 0x30;
 
@@ -24,8 +24,7 @@ export class KeyList {
   static async of(session: Session, query: string): Promise<KeyList> {
     const rows = await session.all<{ pack: Uint8Array; count: number }>(`
       SELECT encode(string_agg(strlen(key) || ':' || key, '')) AS pack, count(*)::DOUBLE AS count
-      FROM (SELECT key, row_number() OVER () // ${KEYS_PER_PACK} AS number FROM (${query}) AS keys(key) WHERE key IS NOT NULL)
-      GROUP BY number`);
+      FROM (${query}) AS keys(key) WHERE key IS NOT NULL GROUP BY hash(key) % ${PACKS}`);
     const packs = rows.map(({ pack }) => Buffer.from(pack.buffer, pack.byteOffset, pack.length));
     return new KeyList(
       packs,

@@ -205,7 +205,7 @@ export class ParquetFooter {
       ),
       field_5: [...values].map(([key, value]) => ({ field_1: Buffer.from(key), field_2: value })),
     };
-    const writer = new ByteWriter();
+    const writer = new ByteWriter(FIRST_READ_BYTES + sum([...values.values()], ({ length }) => length));
     serializeTCompactProtocol(writer, inFieldOrder(metadata));
     writer.appendUint32(writer.offset);
     writer.appendBytes(Buffer.from(MAGIC));

@@ -1,59 +1,96 @@
 import { open, writeFile } from 'node:fs/promises';
 import type { Session } from '../engine/session.js';
-import { quoteText } from '../engine/sql.js';
+import { quoteText, readParquet, unionAll } from '../engine/sql.js';
+import { groupBy } from '../runtime/collections.js';
 import { damaged } from './byte-reader.js';
 import { type Chunk, MAGIC, ParquetFooter, type RowGroup } from './parquet-footer.js';
 import { FILE_NAME } from './schema.js';
 
-/** Row groups of a local base file that its next version takes over unchanged. */
-export interface CarriedRowGroups {
+/** A row group of a local base file, which a new base file takes over unchanged but for the file name in each row. */
+export interface CarriedRowGroup extends RowGroup {
   readonly file: string;
-  readonly rowGroups: readonly RowGroup[];
-  /** A query of their rows. */
-  readonly rows: string;
+  readonly firstRow: number;
+}
+
+export interface Splice {
+  readonly carried: readonly CarriedRowGroup[];
+  readonly fileName: string;
+  readonly compression: string;
+  /** Writes the rows that follow the carried ones to a Parquet file. */
+  encodeRest(): Promise<string>;
 }
 
 interface SourcedChunk extends Chunk {
   readonly file: string;
 }
 
+interface SourcedGroup extends RowGroup {
+  readonly chunks: readonly SourcedChunk[];
+}
+
 /** The most that `writeFile` writes in one call. */
 const COPY_BYTES = 512 * 1024;
 
-/** Copies the carried row groups and then those of `freshFile` into a scratch file, whose footer is yet to be written. */
+/**
+ * Copies the carried row groups into a scratch file while the engine encodes the rest, and then copies those. The
+ * file's footer is yet to be written.
+ */
 export async function spliceRowGroups(
   session: Session,
-  carried: CarriedRowGroups & { readonly fileName: string },
-  freshFile: string,
-  compression: string,
+  splice: Splice,
 ): Promise<{ file: string; footer: ParquetFooter }> {
+  const carried = await withFileName(session, splice);
+  const file = session.scratchFile('.parquet');
+  await writeFile(file, MAGIC);
+  const [copied, encoded] = await Promise.allSettled([append(file, carried), splice.encodeRest()]);
+  if (encoded.status === 'rejected') throw encoded.reason;
+  if (copied.status === 'rejected') throw copied.reason;
+  const footer = await ParquetFooter.readLocal(encoded.value);
+  const rest = footer.rowGroups.map(({ rows, chunks }) => ({ rows, chunks: from(encoded.value, chunks) }));
+  await append(file, rest);
+  return { file, footer: footer.over([...carried, ...rest]) };
+}
+
+/** A query of the rows of these groups, which are in each file's order. */
+export function rowsOfGroups(groups: readonly CarriedRowGroup[]): string {
+  const byFile = [...groupBy(groups, ({ file }) => file)];
+  return unionAll(byFile.map(([file, within]) => `FROM ${readParquet([file])} WHERE ${isInAny(within)}`));
+}
+
+/** SQL that holds for the rows of these groups of one file. Neighbours make one range, by which the engine skips the rest. */
+export function isInAny(groups: readonly CarriedRowGroup[]): string {
+  const starts = groups.map(({ firstRow }) => firstRow);
+  const ends = groups.map(({ firstRow, rows }) => firstRow + rows);
+  const lastEnds = ends.filter((end, index) => end !== starts[index + 1]);
+  const ranges = starts
+    .filter((start, index) => start !== ends[index - 1])
+    .map((start, index) => `(file_row_number >= ${start} AND file_row_number < ${lastEnds[index]})`);
+  return ranges.join(' OR ') || 'false';
+}
+
+async function withFileName(session: Session, { carried, fileName, compression }: Splice): Promise<SourcedGroup[]> {
   const names = new Map<number, SourcedChunk[]>();
-  for (const rows of new Set(carried.rowGroups.map((group) => group.rows))) {
-    const query = `SELECT ${quoteText(carried.fileName)} AS ${FILE_NAME} FROM range(${rows})`;
+  for (const rows of new Set(carried.map((group) => group.rows))) {
     const { file } = await session.writeParquet(
-      query,
+      `SELECT ${quoteText(fileName)} AS ${FILE_NAME} FROM range(${rows})`,
       `COMPRESSION ${compression}`,
       `ROW_GROUP_SIZE ${rows * 2}`,
       'WRITE_BLOOM_FILTER false',
     );
+    const { rowGroups } = await ParquetFooter.readLocal(file);
     names.set(
       rows,
-      (await ParquetFooter.readLocal(file)).rowGroups.flatMap(({ chunks }) => from(file, chunks)),
+      rowGroups.flatMap(({ chunks }) => from(file, chunks)),
     );
   }
-  const fresh = await ParquetFooter.readLocal(freshFile);
-  const rowGroups = [
-    ...carried.rowGroups.map(({ rows, chunks }) => ({
-      rows,
-      chunks: from(carried.file, chunks).flatMap((chunk) =>
-        chunk.column === FILE_NAME ? (names.get(rows) ?? []) : chunk,
-      ),
-    })),
-    ...fresh.rowGroups.map(({ rows, chunks }) => ({ rows, chunks: from(freshFile, chunks) })),
-  ];
-  const file = session.scratchFile('.parquet');
-  await writeFile(file, bytesOf(rowGroups.flatMap(({ chunks }) => chunks)));
-  return { file, footer: fresh.over(rowGroups) };
+  return carried.map(({ file, rows, chunks }) => ({
+    rows,
+    chunks: from(file, chunks).flatMap((chunk) => (chunk.column === FILE_NAME ? (names.get(rows) ?? []) : chunk)),
+  }));
+}
+
+function append(file: string, groups: readonly SourcedGroup[]): Promise<void> {
+  return writeFile(file, bytesOf(groups.flatMap(({ chunks }) => chunks)), { flag: 'a' });
 }
 
 function from(file: string, chunks: readonly Chunk[]): SourcedChunk[] {
@@ -61,7 +98,6 @@ function from(file: string, chunks: readonly Chunk[]): SourcedChunk[] {
 }
 
 async function* bytesOf(chunks: readonly SourcedChunk[]): AsyncGenerator<Buffer> {
-  yield Buffer.from(MAGIC);
   const runs: { file: string; start: number; end: number }[] = [];
   for (const { file, start, end } of chunks) {
     const last = runs.at(-1);

@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import type { Settings } from '../config/settings.js';
 import { OptionError } from '../errors.js';
 import { OWN_FOLDER } from '../format/layout.js';
 import type { Field } from '../format/schema.js';
+import { digestOf } from '../runtime/digest.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { subStore } from '../storage/sub-store.js';
 import type { TableContext } from '../timeline/table-context.js';
@@ -34,10 +34,6 @@ export interface FeedDescription {
   readonly landing: string;
   /** The ARN of the state machine, if the feed is deployed. */
   readonly stateMachine?: string | undefined;
-}
-
-export function digestOf(...parts: string[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
 }
 
 export function feedName({ landing }: Feed): string {

@@ -1,7 +1,8 @@
 import { compareText, packByWeight } from '../runtime/collections.js';
 import { mapConcurrently, REQUESTS_IN_FLIGHT } from '../runtime/concurrency.js';
+import { digestOf } from '../runtime/digest.js';
 import { isPassedOver } from '../sources/names.js';
-import { digestOf, type Feed, feedStore, type IngestContext } from './feed.js';
+import { type Feed, feedStore, type IngestContext } from './feed.js';
 import type { LandedObject } from './landing.js';
 import { getRecord, putRecord } from './records.js';
 

@@ -1,5 +1,6 @@
 import { mapConcurrently, REQUESTS_IN_FLIGHT } from '../runtime/concurrency.js';
-import { digestOf, type Feed, feedStore, type IngestContext } from './feed.js';
+import { digestOf } from '../runtime/digest.js';
+import { type Feed, feedStore, type IngestContext } from './feed.js';
 import { type Arrival, arrivalOf, compareArrivals, enqueue, putReceipts, withoutReceipt } from './inbox.js';
 import { getRecord, putRecord } from './records.js';
 

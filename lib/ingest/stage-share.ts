@@ -3,6 +3,7 @@ import type { Session } from '../engine/session.js';
 import { InputError } from '../errors.js';
 import type { Field } from '../format/schema.js';
 import { mapConcurrently, REQUESTS_IN_FLIGHT } from '../runtime/concurrency.js';
+import { digestOf } from '../runtime/digest.js';
 import type { Reporter } from '../runtime/reporter.js';
 import type { SourceFile } from '../sources/source.js';
 import { SourceFileError } from '../sources/source-file-error.js';
@@ -11,7 +12,6 @@ import { type StagedPart, staged } from '../write/documents.js';
 import { StaleStagingError } from '../write/plan.js';
 import { type StageRequest, stage } from '../write/stage.js';
 import { type BatchContext, batchDocuments, type Refusal, refusalOf, type Share, type Verdict } from './batch.js';
-import { digestOf } from './feed.js';
 import type { Arrival } from './inbox.js';
 import { urlOf } from './landing.js';
 

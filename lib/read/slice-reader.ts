@@ -5,7 +5,10 @@ import { damaged } from '../format/byte-reader.js';
 import { columnList, noRows, numberedRows } from '../format/engine-types.js';
 import { KeyGenerator } from '../format/key-generator.js';
 import { ParquetFooter } from '../format/parquet-footer.js';
+import { dropsPartitionColumns } from '../format/partition-path.js';
+import type { CarriedRowGroup } from '../format/row-group-splice.js';
 import { type Field, fieldsHolding, META_FIELDS, PARTITION_PATH, RECORD_KEY } from '../format/schema.js';
+import { untouchedRowGroups } from '../format/untouched-row-groups.js';
 import { type Payload, payloadOf } from '../merge/payload.js';
 import { precombineLog } from '../merge/precombine.js';
 import { applyChanges, settle } from '../merge/settle.js';
@@ -82,11 +85,24 @@ export class SliceReader {
     return this.withLog(slice, `SELECT ${columnList(fields)} FROM (${places}) ${values}`, fields);
   }
 
-  /** The local file in which `rows` has just found all of a slice's rows, with each column under its present name. */
-  soleFileOf({ baseFile, logFiles }: FileSlice): string | undefined {
+  /**
+   * The row groups that a rewrite can copy as they are, and the slice's other rows, or neither. `rows` must have read
+   * the whole slice first. `changedRows` queries row numbers.
+   */
+  async parted(
+    { baseFile, logFiles }: FileSlice,
+    bytesPerRow: number,
+    changedRows?: string,
+  ): Promise<{ carried?: CarriedRowGroup[]; otherRows?: string }> {
+    const { session, fields } = this;
+    const { config, settings } = this.table;
     const isPlain =
-      logFiles.length === 0 && this.table.config.hasMetaFields && this.fields.every(({ id }) => id === undefined);
-    return isPlain && baseFile ? this.wholeFiles.get(baseFile.path) : undefined;
+      logFiles.length === 0 &&
+      config.hasMetaFields &&
+      !dropsPartitionColumns(config) &&
+      fields.every(({ id }) => id === undefined);
+    const file = isPlain && baseFile && this.wholeFiles.get(baseFile.path);
+    return (file && (await untouchedRowGroups(session, file, { fields, bytesPerRow }, changedRows, settings))) || {};
   }
 
   /** Every key that the slice's log mentions, deleted or not. Undefined if there are none. */

@@ -62,24 +62,27 @@ export class Run {
     if (!scan) return this.goCarefully();
     const { rows } = this.sample;
     if (declared && scan.kind === 'table') return this.declareFilled(session, scan);
-    const surveyed: SurveyedInput[] = [];
+    const sampled = new Map(this.inputs.map((input) => [input, [] as unknown[]]));
     let count = 0;
     let values = 0;
-    for (const input of this.inputs) {
-      const own = this.newShape(input);
+    for (const [input, seen] of sampled) {
       for await (const records of input.records()) {
         for (const record of records) {
           if (!('members' in record)) return this.goCarefully();
-          observe(input, own, record.members);
+          seen.push(record.members);
           observe(input, rows, record.members);
           values += record.members.size;
           if (++count > SAMPLE_ROWS || values > SAMPLE_VALUES) return;
         }
       }
-      surveyed.push({ name: input.name, rows: own, input });
     }
     // The sample was everything, so the engine has nothing to add.
-    this.careful = surveyed;
+    this.careful = [...sampled].map(([input, seen]) => {
+      if (sampled.size === 1) return { ...this.sample, input };
+      const own = this.newShape(input);
+      for (const members of seen) observe(input, own, members);
+      return { name: input.name, rows: own, input };
+    });
   }
 
   /** Whether the run can be read as `fields`. If not, it has learned something, and the fields must be inferred again. */

@@ -5,6 +5,9 @@ import { FolderStore } from '../storage/folder-store.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import type { TableContext } from './table-context.js';
 
+/** The files are read once or twice, so they are not worth a dictionary. */
+const ENCODING = ['COMPRESSION lz4_raw', 'DICTIONARY_SIZE_LIMIT 0', 'WRITE_BLOOM_FILTER false'];
+
 /**
  * Where the steps of one operation leave whatever grows with the data. The first copy of anything stands, so a
  * step that runs twice or late changes nothing that a later step has read.
@@ -22,17 +25,16 @@ export class Workspace {
   }
 
   /** Stores a query's rows as Parquet. */
-  putRows(session: Session, path: string, query: string): Promise<void> {
-    return this.putEachRows(session, [{ path, query }]);
+  async putRows(session: Session, path: string, query: string): Promise<void> {
+    await this.store.upload(path, (await session.writeParquet(query, ...ENCODING)).file);
   }
 
-  /** As `putRows` for each. A session runs one query at a time, but the uploads need not wait for each other. */
-  async putEachRows(session: Session, queries: readonly { path: string; query: string }[]): Promise<void> {
-    const written = await mapConcurrently(queries, 1, async ({ path, query }) => ({
-      path,
-      ...(await session.writeParquet(query, 'COMPRESSION lz4_raw', 'WRITE_BLOOM_FILTER false')),
-    }));
-    await mapConcurrently(written, REQUESTS_IN_FLIGHT, ({ path, file }) => this.store.upload(path, file));
+  /** As `putRows` for the rows of each value of `column`, within the limits of `Session.writeParquetBy`. */
+  async putRowsBy(session: Session, column: string, pathOf: (value: number) => string, query: string): Promise<void> {
+    const files = [...(await session.writeParquetBy(column, query, ...ENCODING))].sort(
+      ([left], [right]) => left - right,
+    );
+    await mapConcurrently(files, REQUESTS_IN_FLIGHT, ([value, file]) => this.store.upload(pathOf(value), file));
   }
 
   async localFile(session: Session, path: string): Promise<string> {

@@ -117,16 +117,20 @@ export async function chooseBuckets(
     }
   }
 
-  const newKeys = `
+  const newKeys = (stride: number): string => `
     SELECT ${combines ? 'DISTINCT' : ''} ${PARTITION_PATH}, ${dealingOrder(config)} AS "key"
-    FROM (${located}) WHERE ${FILE_ID} IS NULL AND NOT ${DELETED}`;
+    FROM (${located}) WHERE ${FILE_ID} IS NULL AND NOT ${DELETED} AND hash(${dealingOrder(config)}) % ${stride} = 0`;
   const taken = await withFirstKeys(session, routes, newKeys);
   const reached = new Set(taken.map(({ bucket }) => bucket));
   return { buckets: [...buckets.values()].filter(({ number }) => reached.has(number)), routes: taken };
 }
 
 /** New keys are dealt out in order, which keeps the files' key ranges apart for the index. */
-async function withFirstKeys(session: Session, routes: readonly RankedRoute[], newKeys: string): Promise<Route[]> {
+async function withFirstKeys(
+  session: Session,
+  routes: readonly RankedRoute[],
+  newKeys: (stride: number) => string,
+): Promise<Route[]> {
   const lengths = routes.flatMap(({ rank }, index) => (rank > 0 ? [rank - (routes[index - 1]?.rank ?? 0)] : []));
   // Sorting a sample of the keys places the ends of long runs well enough.
   const stride = Math.max(
@@ -142,7 +146,7 @@ async function withFirstKeys(session: Session, routes: readonly RankedRoute[], n
     const found = await session.all<{ bucket: number; key: string }>(`
       SELECT bucket, "key" FROM (
         SELECT *, row_number() OVER (PARTITION BY ${PARTITION_PATH} ORDER BY "key") - 1 AS rank
-        FROM (${newKeys}) SEMI JOIN ${wanted} USING (${PARTITION_PATH}) WHERE hash("key") % ${stride} = 0
+        FROM (${newKeys(stride)}) SEMI JOIN ${wanted} USING (${PARTITION_PATH})
       ) JOIN ${wanted} USING (${PARTITION_PATH}, rank)`);
     for (const { bucket, key } of found) firstKeys.set(bucket, key);
   }

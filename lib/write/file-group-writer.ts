@@ -8,8 +8,6 @@ import { columnList, noRows } from '../format/engine-types.js';
 import { baseFileName, logFileName, writeTokenOf } from '../format/file-names.js';
 import { encodeLogFile } from '../format/log-file.js';
 import { ParquetFooter } from '../format/parquet-footer.js';
-import { dropsPartitionColumns } from '../format/partition-path.js';
-import type { CarriedRowGroups } from '../format/row-group-splice.js';
 import {
   COMMIT_SEQNO,
   COMMIT_TIME,
@@ -19,7 +17,6 @@ import {
   PARTITION_PATH,
   RECORD_KEY,
 } from '../format/schema.js';
-import { untouchedRowGroups } from '../format/untouched-row-groups.js';
 import { DELETED, ORDERING, OUT_OF_ORDER, POSITION, STORED_COPIES } from '../merge/changes.js';
 import { type Payload, payloadOf } from '../merge/payload.js';
 import { tableRulesOf } from '../merge/payload-rules.js';
@@ -71,7 +68,7 @@ export class FileGroupWriter {
         .count;
       if (numInserts === 0) return undefined;
       const stored = await this.reader.rows([slice]);
-      const { carried, otherRows = stored } = await this.parted(slice, 'SELECT 0 WHERE false');
+      const { carried, otherRows = stored } = await this.reader.parted(slice, this.bucket.bytesPerRow);
       const stat = await this.writeBaseFile(
         { rows: unionAll([otherRows, added]), carried },
         { numInserts, numUpdateWrites: 0, numDeletes: 0 },
@@ -125,8 +122,9 @@ export class FileGroupWriter {
 
     const addsNoKey = counts.numInserts === 0 && !hasForeignLogs(slice);
     const stored = whole ?? (await this.reader.rows([slice]));
-    const { carried, otherRows = stored } = await this.parted(
+    const { carried, otherRows = stored } = await this.reader.parted(
       slice,
+      this.bucket.bytesPerRow,
       `SELECT ${ROW_NUMBER} FROM ${places} SEMI JOIN ${settled} USING (${RECORD_KEY})`,
     );
     const stat = await this.writeBaseFile(
@@ -147,17 +145,6 @@ export class FileGroupWriter {
       ? `FROM (${await this.reader.numberedKeys(slice)}) SEMI JOIN (${routedRows}) USING (${RECORD_KEY})`
       : `SELECT DISTINCT ${RECORD_KEY}, unnest(${ROW_NUMBERS}) AS ${ROW_NUMBER} FROM (${routedRows})`;
     return this.session.materialize(`FROM (${places}) WHERE ${ROW_NUMBER} IS NOT NULL`);
-  }
-
-  /** The row groups that a rewrite can copy as they are, if any, and the slice's other rows. */
-  private async parted(
-    slice: PlannedSlice,
-    changedRows: string,
-  ): Promise<{ carried?: CarriedRowGroups; otherRows?: string }> {
-    const { session, fields, bucket, table } = this;
-    const file = dropsPartitionColumns(table.config) ? undefined : this.reader.soleFileOf(slice);
-    const content = { fields, bytesPerRow: bucket.bytesPerRow };
-    return (file && (await untouchedRowGroups(session, file, content, changedRows, table.settings))) || {};
   }
 
   private mayLog({ compactionTime }: PlannedSlice): boolean {
@@ -183,19 +170,13 @@ export class FileGroupWriter {
 
   /** Without `counts`, every row is an insert. */
   private async writeBaseFile(
-    content: Pick<BaseFileContent, 'rows' | 'keysWithin'> & { carried?: CarriedRowGroups },
+    content: Pick<BaseFileContent, 'rows' | 'keysWithin' | 'carried'>,
     counts?: Counts,
   ): Promise<WriteStat | undefined> {
     const { table, instant, fields } = this;
     const { fileId, partitionPath, slice, bytesPerRow, startsPartition } = this.bucket;
     const name = baseFileName({ fileId, writeToken: writeTokenOf(instant.time), instantTime: instant.time });
-    const rows = `SELECT * REPLACE (${quoteText(name)} AS ${FILE_NAME}) FROM (${content.rows})`;
-    const carried = content.carried && { ...content.carried, fileName: name };
-    const encoded = await encodeBaseFile(
-      this.session,
-      { ...content, rows, carried, fields, bytesPerRow },
-      table.settings,
-    );
+    const encoded = await encodeBaseFile(this.session, { ...content, name, fields, bytesPerRow }, table.settings);
     if (!slice && encoded.rows === 0) return undefined;
 
     if (startsPartition) await createPartitionMetadata(table.store, partitionPath, instant.time);

@@ -1,10 +1,14 @@
-import type { Session } from '../engine/session.js';
+import { FILES_AT_ONCE, type Session } from '../engine/session.js';
+import { quoteName } from '../engine/sql.js';
 import { POSITION } from '../merge/changes.js';
+import { packByWeight } from '../runtime/collections.js';
 import { joinPath } from '../storage/paths.js';
 import type { OpenInstant } from '../timeline/transaction.js';
 import type { StepContext } from '../timeline/workspace.js';
 import { type Assignment, attempt, BUCKET, POSITIONS_PER_PART, type WritePlan } from './documents.js';
 import { routedRows } from './routing.js';
+
+const TASK = quoteName('hoodless:task');
 
 /** Step 5, once per staged part: cuts its rows into one share for each write task, which then reads no others. */
 export async function shuffle(context: StepContext, instant: OpenInstant, partNumber: number): Promise<void> {
@@ -16,32 +20,29 @@ export async function shuffle(context: StepContext, instant: OpenInstant, partNu
 
   await context.engine.withSession(async (session) => {
     const routed = await routedRows(context, session, instant, plan, [part]);
-    // A local write stages all its input as one part, which is sorted piece by piece to keep memory flat.
+    // A local write stages all its input as one part, which is cut piece by piece to keep memory flat.
     const rowsPerPiece = Math.ceil(part.rows / Math.ceil(part.bytes / pieceBytes));
     for (let row = 0; row < part.rows; row += rowsPerPiece) {
       const first = partNumber * POSITIONS_PER_PART + row;
       const piece = `FROM (${routed}) WHERE ${POSITION} BETWEEN ${first} AND ${first + rowsPerPiece - 1}`;
       const pathOf = (task: number): string =>
         joinPath(attempt.shares(instant, task), `${String(first).padStart(19, '0')}.parquet`);
-      await session.tidily(async () => workspace.putEachRows(session, await sharesOf(session, piece, tasks, pathOf)));
+      await session.tidily(async () => {
+        for (const rows of await withTasks(session, piece, tasks))
+          await workspace.putRowsBy(session, TASK, pathOf, rows);
+      });
     }
   });
 }
 
-async function sharesOf(
-  session: Session,
-  routed: string,
-  tasks: Assignment['tasks'],
-  pathOf: (task: number) => string,
-): Promise<{ path: string; query: string }[]> {
-  const rows = await session.materialize(`${routed} ORDER BY ${BUCKET}`);
-  const present = await session.all<{ bucket: number }>(`SELECT DISTINCT ${BUCKET} AS bucket FROM ${rows}`);
-  const buckets = new Set(present.map(({ bucket }) => bucket));
-  return [...tasks.entries()]
-    .filter(([, numbers]) => numbers.some((number) => buckets.has(number)))
-    .map(([task, numbers]) => ({
-      path: pathOf(task),
-      // A task's buckets are consecutive.
-      query: `FROM ${rows} WHERE ${BUCKET} BETWEEN ${numbers[0]} AND ${numbers.at(-1)}`,
-    }));
+/** Queries of the rows with their `TASK`, each for as many tasks as the engine can write to at once. */
+async function withTasks(session: Session, routed: string, tasks: Assignment['tasks']): Promise<string[]> {
+  const batches = packByWeight([...tasks.entries()], FILES_AT_ONCE, () => 1);
+  const rows = batches.length > 1 ? await session.materialize(`${routed} ORDER BY ${BUCKET}`) : `(${routed})`;
+  return batches.map((batch) => {
+    // Buckets rise from task to task.
+    const cases = batch.map(([task, buckets]) => `WHEN ${BUCKET} <= ${buckets.at(-1)} THEN ${task}`);
+    const buckets = batch.flatMap(([, numbers]) => numbers);
+    return `SELECT *, CASE ${cases.join(' ')} END AS ${TASK} FROM ${rows} WHERE ${BUCKET} BETWEEN ${buckets[0]} AND ${buckets.at(-1)}`;
+  });
 }

@@ -190,6 +190,9 @@ it('lets the last write win in Spark too when there is no ordering column', asyn
 it('lets Spark and hudi-rs read, and Spark upsert, a file whose row groups were copied', async () => {
   const table = await longTable();
   await table.upsert([{ id: 130_000, fare: '0.01' }]);
+  await table.upsert([{ id: -1, fare: '1.00' }], { smallFileBytes: 0 });
+  expect(await table.cluster()).toMatchObject([{ fileGroups: 2, filesWritten: 1 }]);
+  await table.delete([{ id: -1 }]);
   expect(
     await spark.python(
       'import hudi\nsum(batch.num_rows for batch in hudi.HudiTable(args).read(hudi.HudiReadOptions()))',

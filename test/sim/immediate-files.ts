@@ -25,9 +25,13 @@ export const stat = immediate(fs.statSync);
 export const truncate = immediate(fs.truncateSync);
 export const utimes = immediate(fs.utimesSync);
 
-export async function writeFile(path: string, content: string | Uint8Array | AsyncIterable<Uint8Array>): Promise<void> {
-  if (typeof content === 'string' || content instanceof Uint8Array) return fs.writeFileSync(path, content);
-  fs.writeFileSync(path, '');
+export async function writeFile(
+  path: string,
+  content: string | Uint8Array | AsyncIterable<Uint8Array>,
+  options?: { flag: string },
+): Promise<void> {
+  if (typeof content === 'string' || content instanceof Uint8Array) return fs.writeFileSync(path, content, options);
+  fs.writeFileSync(path, '', options);
   for await (const bytes of content) fs.appendFileSync(path, bytes);
 }
 

@@ -15,7 +15,11 @@ export async function longTable(): Promise<Table> {
       { name: 'fare', type: { kind: 'decimal', precision: 6, scale: 2 }, nullable: true },
     ],
   });
-  const lines = Array.from({ length: LONG_ROWS }, (_, id) => `${id},${1 + (id % 90)}.25\n`);
-  await table.ingest(inputFile('long.csv', `id,fare\n${lines.join('')}`));
+  await table.ingest(longFile(0));
   return Table.open(table.location);
+}
+
+export function longFile(firstId: number): string {
+  const lines = Array.from({ length: LONG_ROWS }, (_, row) => `${firstId + row},${1 + (row % 90)}.25\n`);
+  return inputFile('long.csv', `id,fare\n${lines.join('')}`);
 }

@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { FILES_AT_ONCE } from '../../lib/engine/session.js';
 import { writeStatsOf } from '../../lib/format/commit-metadata.js';
 import { InputError } from '../../lib/index.js';
 import { Random } from '../support/random.js';
@@ -144,6 +145,15 @@ describe('file sizing', () => {
       );
     },
   );
+
+  it('gives each task its own rows when there are more tasks than the engine writes files at once', async () => {
+    const table = await newTable({ key: 'id', partitionBy: 'zone', taskBytes: 1 });
+    const zones = FILES_AT_ONCE * 2 + 3;
+    const rows = Array.from({ length: zones * 2 }, (_, id) => ({ id, zone: `z${id % zones}` }));
+    expect(await table.upsert(rows)).toMatchObject({ inserted: rows.length, filesWritten: zones });
+    const stored = await rowsOf(table, { columns: ['id', '_hoodie_partition_path'] });
+    expect(stored.map((row) => row._hoodie_partition_path)).toEqual(rows.map(({ zone }) => `zone=${zone}`));
+  });
 
   it('sorts the rows of a bulk insert by key', async () => {
     const table = await newTable({ key: 'id' });

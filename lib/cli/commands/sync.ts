@@ -25,12 +25,9 @@ export function addSync(program: Command): void {
     .option('--database <name>', CATALOG_OPTIONS.database.meaning)
     .option('--warehouse <folder>', CATALOG_OPTIONS.warehouse.meaning);
   withSetFlag(withOutputFlags(command)).action(async (location: string, flags: SyncFlags) => {
-    const [{ Table }, { syncTable }] = await Promise.all([
-      import('../../table/table.js'),
-      import('../../catalog/sync-table.js'),
-    ]);
+    const { Table } = await import('../../table/table.js');
     const options = await optionsOf(flags, { database: flags.database, warehouse: flags.warehouse });
     const table = await Table.open(location, { ...options, reporter: terminal });
-    await printRecords(COLUMNS, await syncTable(table.connection.context), flags);
+    await printRecords(COLUMNS, await table.sync(), flags);
   });
 }

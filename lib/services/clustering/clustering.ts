@@ -1,10 +1,7 @@
 import { fieldsFromAvro } from '../../format/avro-schema.js';
-import type { WriteStat } from '../../format/commit-metadata.js';
-import { newFileId } from '../../format/file-names.js';
 import type { SliceInfo } from '../../format/rewrite-plans.js';
-import { groupBy, sum } from '../../runtime/collections.js';
+import { groupBy } from '../../runtime/collections.js';
 import { nameOf } from '../../storage/paths.js';
-import { sliceBytes } from '../../timeline/file-slice.js';
 import type { Instant } from '../../timeline/instant.js';
 import { listPartitions, type PartitionListing } from '../../timeline/partitions.js';
 import { fileGroupKey, plannedGroupsOf } from '../../timeline/pending-plans.js';
@@ -14,20 +11,14 @@ import { Timeline } from '../../timeline/timeline.js';
 import type { OpenInstant } from '../../timeline/transaction.js';
 import { readBookmark, writeBookmark } from '../bookmark.js';
 import { commitRewrite, type RewriteCommit } from '../rewrite/commit.js';
-import type { RewriteUnit } from '../rewrite/documents.js';
 import { prepareRewrite } from '../rewrite/prepare.js';
 import { groupsChangedBy } from '../rewrite/schedule.js';
-import { type Rewriter, runRewriteTask } from '../rewrite/task.js';
+import { runRewriteTask } from '../rewrite/task.js';
 import { rollBackPending } from '../rollback/rollback.js';
 import { type Service, serviceResult } from '../service.js';
+import { clusterGroup, type Group } from './cluster-group.js';
 import { clusteringPlanOf, isClusteringDue, layoutOf, scheduleClustering } from './clustering-plan.js';
-import { checkLayout, type Layout, placesOf, ROW_ID } from './layout-order.js';
-
-interface Group extends RewriteUnit, Layout {
-  /** Its place in the plan. */
-  readonly number: number;
-  readonly outputs: number;
-}
+import { checkLayout } from './layout-order.js';
 
 /** Leaves the lock when a write has changed file groups of the plan. */
 class Overtaken extends Error {
@@ -136,30 +127,6 @@ function replacement(table: TableContext, time: string): RewriteCommit {
       };
     },
   };
-}
-
-/** The engine holds the group's rows, spilling them to disk if need be, and sorts one new file's at a time. */
-async function clusterGroup(rewriter: Rewriter, group: Group): Promise<WriteStat[]> {
-  const { session, reader, instant } = rewriter;
-  const table = await session.materialize(
-    `SELECT *, row_number() OVER () AS ${ROW_ID} FROM (${await reader.rows(group.slices)})`,
-  );
-  const places = await session.materialize(placesOf(table, group));
-  const { count } = await session.one<{ count: number }>(`SELECT count(*)::DOUBLE AS count FROM ${places}`);
-  const outputs = Math.min(Math.max(1, group.outputs), count);
-  const startOf = (output: number): number => Math.floor((output * count) / outputs);
-  const partitionPath = group.slices[0]?.partitionPath ?? '';
-  const bytesPerRow = sum(group.slices, sliceBytes) / count;
-
-  const stats: WriteStat[] = [];
-  for (let output = 0; output < outputs; output++) {
-    const fileId = newFileId(`${instant.time}/${group.number}/${output}`);
-    const rows = `
-      SELECT stored.* FROM ${table} stored JOIN ${places} placed ON stored.${ROW_ID} = placed.id
-      WHERE placed.place >= ${startOf(output)} AND placed.place < ${startOf(output + 1)} ORDER BY placed.place`;
-    stats.push(await session.tidily(() => rewriter.write({ partitionPath, fileId }, { rows, bytesPerRow })));
-  }
-  return stats;
 }
 
 /** The planned file groups that no longer hold what the plan says. */

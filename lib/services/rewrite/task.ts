@@ -1,10 +1,9 @@
 import type { Session } from '../../engine/session.js';
-import { quoteText } from '../../engine/sql.js';
 import { fieldsFromAvro } from '../../format/avro-schema.js';
 import { type BaseFileContent, encodeBaseFile } from '../../format/base-file.js';
 import { NO_PREVIOUS_COMMIT, type WriteStat } from '../../format/commit-metadata.js';
 import { baseFileName, writeTokenOf } from '../../format/file-names.js';
-import { FILE_NAME, type Field } from '../../format/schema.js';
+import type { Field } from '../../format/schema.js';
 import { SliceReader } from '../../read/slice-reader.js';
 import { joinPath } from '../../storage/paths.js';
 import type { FileSlice } from '../../timeline/file-slice.js';
@@ -32,13 +31,12 @@ export class Rewriter {
   }
 
   /** Rows keep their commit times, so incremental readers see no change. */
-  async write(group: FileGroupId | FileSlice, content: Omit<BaseFileContent, 'fields'>): Promise<WriteStat> {
+  async write(group: FileGroupId | FileSlice, content: Omit<BaseFileContent, 'name' | 'fields'>): Promise<WriteStat> {
     const { table, instant, fields } = this;
     const { fileId, partitionPath } = group;
     const previous = 'baseInstantTime' in group ? group.baseInstantTime : undefined;
     const name = baseFileName({ fileId, writeToken: writeTokenOf(instant.time), instantTime: instant.time });
-    const rows = `SELECT * REPLACE (${quoteText(name)} AS ${FILE_NAME}) FROM (${content.rows})`;
-    const encoded = await encodeBaseFile(this.session, { ...content, rows, fields }, table.settings);
+    const encoded = await encodeBaseFile(this.session, { ...content, name, fields }, table.settings);
     const path = joinPath(partitionPath, name);
     const size = await putDataFile(table, instant, path, previous ? 'MERGE' : 'CREATE', encoded.file);
     return {

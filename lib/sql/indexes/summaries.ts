@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import type { Session } from '../../engine/session.js';
 import { quoteName } from '../../engine/sql.js';
 import { messageOf } from '../../errors.js';
@@ -7,6 +6,7 @@ import { KeyList } from '../../format/key-list.js';
 import { describeType, type Field } from '../../format/schema.js';
 import { type Scan, scanQuery } from '../../read/scan.js';
 import { mapConcurrently, REQUESTS_IN_FLIGHT } from '../../runtime/concurrency.js';
+import { digestOf } from '../../runtime/digest.js';
 import { type FileSlice, hasForeignLogs } from '../../timeline/file-slice.js';
 import { fileGroupKey } from '../../timeline/pending-plans.js';
 import type { TableContext } from '../../timeline/table-context.js';
@@ -40,15 +40,15 @@ export async function summariesOf(
 ): Promise<(Summary | undefined)[]> {
   const { store, reporter } = table;
   const subjectOf = ({ baseFile, logFiles }: FileSlice): string =>
-    digest([
+    digestOf(
       field.name,
       field.id,
       describeType(field.type),
       ...[baseFile, ...logFiles].map((file) => [file?.path, file?.size]),
-    ]);
+    );
   // A file group keeps two: one of its base file alone, which the read-optimized view wants, and one with its logs.
   const pathOf = (slice: FileSlice): string =>
-    `${summaryFolder(index)}/${digest([fileGroupKey(slice), slice.logFiles.length > 0])}.json`;
+    `${summaryFolder(index)}/${digestOf(fileGroupKey(slice), slice.logFiles.length > 0)}.json`;
   const summaries = await mapConcurrently(scan.slices, REQUESTS_IN_FLIGHT, async (slice) => {
     const stored = hasForeignLogs(slice) ? undefined : parseSummary(await store.get(pathOf(slice)));
     return stored?.subject === subjectOf(slice) ? stored : undefined;
@@ -98,8 +98,4 @@ function parseSummary(content: Buffer | undefined): Summary | undefined {
   } catch {
     return undefined;
   }
-}
-
-function digest(parts: readonly unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
 }
