@@ -1,8 +1,9 @@
-import { CorruptTableError, UnsupportedError } from '../errors.js';
+import { CorruptTableError } from '../errors.js';
 import { type LockProvider, withLock } from '../lock/lock-provider.js';
 import { mapConcurrently, REQUESTS_IN_FLIGHT } from '../runtime/concurrency.js';
 import type { Ids } from '../runtime/ids.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { type RecordKind, readOwnRecord } from '../storage/own-record.js';
 import type {
   Catalog,
   Database,
@@ -16,6 +17,8 @@ import type {
 import { foldName, noSuchDatabase, noSuchTable, partitionId, sortedByName } from './names.js';
 
 export const CATALOG_FOLDER = '.hoodless-catalog';
+
+const CATALOG_FILE: RecordKind = { formatVersion: 1, remedy: 'Delete it and register its table or database again.' };
 
 interface DatabaseRecord {
   readonly database: Database;
@@ -113,7 +116,7 @@ export class LocalCatalog implements Catalog {
     const record = (await this.getTable(table)) && (await this.read<PartitionsRecord>(path));
     return (record?.partitions ?? []).map(({ values, location, layout }) => {
       const rest = record?.layouts[layout];
-      if (!rest) throw this.damaged(path);
+      if (!rest) throw new CorruptTableError(`${this.warehouse.url}/${path} is damaged. ${CATALOG_FILE.remedy}`);
       return { values, storage: { ...rest, location } };
     });
   }
@@ -152,33 +155,20 @@ export class LocalCatalog implements Catalog {
   }
 
   private write(path: string, record: DatabaseRecord | TableRecord | PartitionsRecord): Promise<void> {
-    return this.warehouse.put(path, Buffer.from(`${JSON.stringify({ formatVersion: 1, ...record })}\n`));
+    return this.warehouse.put(
+      path,
+      Buffer.from(`${JSON.stringify({ formatVersion: CATALOG_FILE.formatVersion, ...record })}\n`),
+    );
   }
 
-  private async read<Content>(path: string): Promise<Content | undefined> {
-    const content = await this.warehouse.get(path);
-    if (!content) return undefined;
-    let record: (Content & { formatVersion?: unknown }) | null;
-    try {
-      record = JSON.parse(content.toString());
-    } catch {
-      throw this.damaged(path);
-    }
-    if (record?.formatVersion === 1) return record;
-    if (typeof record?.formatVersion !== 'number') throw this.damaged(path);
-    throw new UnsupportedError(`${this.warehouse.url}/${path} was written by a later version of Hoodless. Upgrade.`);
+  private read<Content>(path: string): Promise<Content | undefined> {
+    return readOwnRecord<Content>(this.warehouse, path, CATALOG_FILE);
   }
 
   private async readAll<Content>(folder: string): Promise<Content[]> {
     const files = (await this.warehouse.list(folder)).objects.filter(({ path }) => path.endsWith('.json'));
     const records = await mapConcurrently(files, REQUESTS_IN_FLIGHT, ({ path }) => this.read<Content>(path));
     return records.filter((record) => record !== undefined);
-  }
-
-  private damaged(path: string): CorruptTableError {
-    return new CorruptTableError(
-      `The catalog file ${this.warehouse.url}/${path} is damaged. Delete it and register its table or database again.`,
-    );
   }
 }
 

@@ -1,7 +1,7 @@
-import { RetryableError, UnsupportedError } from '../errors.js';
-import { damaged } from '../format/byte-reader.js';
+import { RetryableError } from '../errors.js';
 import { OWN_FOLDER } from '../format/layout.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { readOwnRecord } from '../storage/own-record.js';
 import { nameOf } from '../storage/paths.js';
 import type { Instant } from './instant.js';
 
@@ -55,18 +55,8 @@ export async function readHead(store: ObjectStore): Promise<SequenceRecord | und
   return (await readRecord(store, number)) ?? readHead(store);
 }
 
-async function readRecord(store: ObjectStore, number: number): Promise<SequenceRecord | undefined> {
-  const content = await store.get(recordPath(number));
-  if (!content) return undefined;
-  const url = `${store.url}/${recordPath(number)}`;
-  let record: SequenceRecord;
-  try {
-    record = JSON.parse(content.toString()) as SequenceRecord;
-  } catch (error) {
-    throw damaged(url, 'it is not JSON', error);
-  }
-  if (record.formatVersion === FORMAT_VERSION) return record;
-  throw new UnsupportedError(`${url} was written by a later version of Hoodless. Upgrade this one.`);
+function readRecord(store: ObjectStore, number: number): Promise<SequenceRecord | undefined> {
+  return readOwnRecord<SequenceRecord>(store, recordPath(number), { formatVersion: FORMAT_VERSION });
 }
 
 /** Tries to create the record after `head`. Undefined means that another writer did. */

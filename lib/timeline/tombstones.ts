@@ -1,5 +1,6 @@
 import { OWN_FOLDER } from '../format/layout.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { readOwnRecord } from '../storage/own-record.js';
 import { nameOf } from '../storage/paths.js';
 
 /*
@@ -8,6 +9,7 @@ import { nameOf } from '../storage/paths.js';
  */
 
 const TOMBSTONE_FOLDER = `${OWN_FOLDER}/tombstones`;
+const FORMAT_VERSION = 1;
 
 export interface Tombstone {
   readonly time: string;
@@ -17,7 +19,8 @@ export interface Tombstone {
 }
 
 export async function createTombstone(store: ObjectStore, time: string, partitionPaths: string[]): Promise<void> {
-  await store.putIfAbsent(tombstonePath(time), Buffer.from(JSON.stringify({ formatVersion: 1, partitionPaths })));
+  const content = JSON.stringify({ formatVersion: FORMAT_VERSION, partitionPaths });
+  await store.putIfAbsent(tombstonePath(time), Buffer.from(content));
 }
 
 export async function hasTombstone(store: ObjectStore, time: string): Promise<boolean> {
@@ -31,8 +34,11 @@ export async function listTombstones(store: ObjectStore): Promise<Tombstone[]> {
 }
 
 export async function partitionsOfTombstone(store: ObjectStore, time: string): Promise<string[]> {
-  const content = await store.get(tombstonePath(time));
-  return content ? (JSON.parse(content.toString()) as { partitionPaths: string[] }).partitionPaths : [];
+  const tombstone = await readOwnRecord<{ partitionPaths: string[] }>(store, tombstonePath(time), {
+    formatVersion: FORMAT_VERSION,
+    isWhole: ({ partitionPaths }) => Array.isArray(partitionPaths),
+  });
+  return tombstone?.partitionPaths ?? [];
 }
 
 function tombstonePath(time: string): string {

@@ -1,7 +1,7 @@
-import { CorruptTableError, UnsupportedError } from '../../errors.js';
 import { OWN_FOLDER } from '../../format/layout.js';
 import type { DataType } from '../../format/schema.js';
 import type { ObjectStore } from '../../storage/object-store.js';
+import { type RecordKind, readOwnRecord } from '../../storage/own-record.js';
 
 export const INDEX_FORMAT_VERSION = 1;
 const INDEX_FOLDER = `${OWN_FOLDER}/indexes`;
@@ -23,6 +23,12 @@ export interface IndexDefinition {
   readonly id: string;
 }
 
+const DEFINITION: RecordKind = {
+  formatVersion: INDEX_FORMAT_VERSION,
+  remedy: 'Delete it, and create the index again.',
+  isWhole: ({ id }) => typeof id === 'string' && /^[\w-]+$/.test(id),
+};
+
 const definitionPath = (name: string): string => `${INDEX_FOLDER}/${name}.json`;
 
 export function summaryFolder({ id }: IndexDefinition): string {
@@ -31,10 +37,8 @@ export function summaryFolder({ id }: IndexDefinition): string {
 
 export async function listIndexes(store: ObjectStore): Promise<IndexDefinition[]> {
   const { objects } = await store.list(INDEX_FOLDER);
-  const contents = await Promise.all(
-    objects.map(async ({ path }) => ({ url: `${store.url}/${path}`, content: await store.get(path) })),
-  );
-  return contents.flatMap(({ url, content }) => (content ? [parseDefinition(content, url)] : []));
+  const indexes = await Promise.all(objects.map(({ path }) => readOwnRecord<IndexDefinition>(store, path, DEFINITION)));
+  return indexes.filter((index) => index !== undefined);
 }
 
 /** False if there is one of that name. */
@@ -45,18 +49,4 @@ export function createIndexDefinition(store: ObjectStore, index: IndexDefinition
 export async function deleteIndex(store: ObjectStore, index: IndexDefinition): Promise<void> {
   await store.delete([definitionPath(index.name)]);
   await store.deleteFolder(summaryFolder(index));
-}
-
-function parseDefinition(content: Buffer, url: string): IndexDefinition {
-  let index: IndexDefinition;
-  try {
-    index = JSON.parse(content.toString()) as IndexDefinition;
-    if (!/^[\w-]+$/.test(index.id ?? '')) throw new TypeError('It has no id.');
-  } catch (error) {
-    throw new CorruptTableError(`${url} is not an index's definition. Delete it, and create the index again.`, {
-      cause: error,
-    });
-  }
-  if (index.formatVersion === INDEX_FORMAT_VERSION) return index;
-  throw new UnsupportedError(`${url} was written by a newer Hoodless. Upgrade this one.`);
 }
