@@ -6,7 +6,7 @@ import { GB, MB } from './figures.js';
  * Hudi on a warm Spark with two cores: for a GB of JSON lines that is loaded, and a GB of base files that is
  * rewritten. This command does not run Spark. Set them from the races of `npm run bench`.
  */
-export const SPARK_SECONDS_PER_GB = { loaded: 28, rewritten: 105 };
+export const SPARK_SECONDS_PER_GB = { loaded: 21, rewritten: 70 };
 export const SPARK_CORES = 2;
 
 export const GLUE = { leastDpus: 2, leastSeconds: 60, coresPerDpu: 4 };
